@@ -40,6 +40,11 @@ def part(function: Function) -> Function:
     return _compiled(function, _nrt=False, no_cpython_wrapper=True)
 
 
+def inlined(function: Function) -> Function:
+    """A part that is merged into its callers, for what runs once for every value."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
 def _cached(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
     try:

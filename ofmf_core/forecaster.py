@@ -243,6 +243,10 @@ class Forecaster:
         """By series, whether one that reported regularly had stopped by the last step."""
         return self._detector.silent(self._now or 0)
 
+    def ranges(self) -> tuple[Floats, Floats]:
+        """By series, a low and a high between which its values have stayed."""
+        return self._engine.ranges()
+
     def crossing(
         self, *, below: ArrayLike | None = None, above: ArrayLike | None = None, within: int
     ) -> Crossing:

@@ -74,8 +74,11 @@ def column(bench: Bench) -> Iterator[Row]:
 
 
 def alarms(bench: Bench) -> Iterator[Row]:
-    """The rule matches a tenth of the series, and looks a day ahead."""
-    rules = ["--alarm-absent", "*", "--threshold", "meter-*0 > 1e4 within 24h"]
+    """A rule matches a tenth of the series, and looks a day ahead. Some of them pass 300."""
+    far, near = (
+        ["--alarm-absent", "*", "--threshold", f"meter-*0 > {limit} within 24h"]
+        for limit in (1e4, 300)
+    )
     for what, form, series, panels, steps in (
         ("one measurement a record", "single", SERIES, 1, 800),
         ("1,000-series columns", "column", SERIES, 1, 1500),
@@ -85,12 +88,13 @@ def alarms(bench: Bench) -> Iterator[Row]:
         count = values if form == "single" else panels * steps
         with filled(bench, workload.records(form, series, steps, panels=panels)) as topic:
             where = {"bootstrap": bench.bootstrap, "topic": topic, "count": count, "values": values}
-            without, anomalies, everything = bench.medians(
-                *(ours("worker", **where, alarms=flags) for flags in (None, [], rules))
+            without, anomalies, with_far, with_near = bench.medians(
+                *(ours("worker", **where, alarms=flags) for flags in (None, [], far, near))
             )
         yield Row(f"{what}: --alarm-topic / none", *rates(anomalies, without), ">=", 0.8)
         target = (">=", 0.8) if form == "single" else (None, 0)
-        yield Row("the same with a threshold and absence", *rates(everything, without), *target)
+        yield Row("the same with a threshold and absence", *rates(with_far, without), *target)
+        yield Row("the same with a limit that series come near", *rates(with_near, without))
 
 
 def agents(bench: Bench) -> Iterator[Row]:

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from ofmf_core.alarms import absence, step
 from ofmf_core.alarms.crossing import Paths
-from ofmf_core.alarms.incidents import FIRING, FLEET
 from ofmf_core.alarms.records import OUTLOOK, PANEL, PLAN, TRACK, WATCH
 from ofmf_core.compiled import Floats, Ints
 from ofmf_core.engine import Engine, State, check_arrays, resized
@@ -37,6 +36,8 @@ class Watched(Engine, Protocol):
 
     def paths(self, step: int, within: int, /) -> Paths: ...
 
+    def ranges(self) -> tuple[Floats, Floats]: ...
+
 
 class Alarms(NamedTuple):
     """The last step, by series."""
@@ -58,7 +59,7 @@ class Detector:
         """Keeps the first series, and blanks any new ones."""
         fewer, self._watches = size < len(self._watches), resized(self._watches, size)
         self._outlooks = np.zeros(size, OUTLOOK)
-        self._outlooks["step"] = math.nan
+        self._outlooks["step"], self._outlooks["floor"] = math.nan, -math.inf
         if fewer:
             self._watches, self._tracks = self._packed()
             self._panel["tracks"] = len(self._tracks)
@@ -108,12 +109,9 @@ class Detector:
         return step.advance(*own, ledger, now)
 
     def _rows_apart(self) -> Ints:
-        """Those for which `incidents.is_apart` held in the last step."""
-        tracks = self._tracks
-        away = (tracks["state"] == FIRING) & (tracks["reference"] == FLEET)
-        lasted = self._panel["step"] - tracks["opened"] > tracks["calm"]
-        apart = away & ((tracks["gradual"] > 0) | lasted)
-        return np.flatnonzero(np.r_[False, apart][self._watches["track"]])
+        apart = np.empty(len(self._watches), bool)
+        step.find_apart(self._panel, self._watches, self._tracks, apart)
+        return np.flatnonzero(apart)
 
     def _packed(self) -> tuple[NDArray[Any], NDArray[Any]]:
         """Copies, with only the tracks that are in use, in the order of their series."""

@@ -20,7 +20,7 @@ from ofmf_core.alarms.records import (
     Watch,
 )
 from ofmf_core.alarms.views import Finding, distance
-from ofmf_core.compiled import part
+from ofmf_core.compiled import inlined, part
 from ofmf_core.engine import LARGEST, clamp
 
 # A track's state. An incident is PROPOSED to the panel once it is severe enough. Until then it is
@@ -43,7 +43,7 @@ COUNTER_RISES, RESTART_SHARE = 20, 0.5  # a counter has only risen, and restarts
 RESTART_STEPS = 10  # the model has followed a restart by then
 
 
-@part
+@inlined
 def judge(
     track: Track, watch: Watch, x: float, score: float, outlook: Outlook, panel: Panel, plan: Plan
 ) -> None:
@@ -127,13 +127,14 @@ def _start(
         normal = outlook.forecast
     elif cause == LEVEL:
         normal = distance(x, track.size)
-    in_fleet = not math.isnan(implied) and tails.bar(track, PEERS) < EXPLAINED * found.ordinary
+    in_fleet = not math.isnan(implied) and track.bar[PEERS] < EXPLAINED * found.ordinary
     explained = distance(x, implied) / track.size < EXPLAINED
     track.reference, track.shared = SEASONS if seasoned else NOTHING, in_fleet and explained
     if cause == PEERS or (in_fleet and not explained):
         track.reference, track.shared, normal = FLEET, False, implied
 
-    track.expected = normal = clamp(normal, -LARGEST, LARGEST)
+    normal = clamp(normal, -LARGEST, LARGEST)
+    track.expected = max(normal, outlook.floor)
     track.unit = outlook.unit if track.reference != NOTHING else 0.0
     track.origin = normal - track.unit * _reference(track, outlook)
     track.band = min(BACK * abs(track.size), BAND * found.ordinary)
@@ -153,7 +154,7 @@ def _goes_on(
     worse, strayed = share > WORSE, cause == PEERS and track.reference != FLEET
     if news >= 1 and (share < -1 or (track.state == MUTED and (worse or strayed))):
         return False
-    track.expected = normal
+    track.expected = max(normal, outlook.floor)
     track.severity = _held(clamp(share * track.first_severity, 0.0, MAX_SEVERITY))
     if news >= 1 and worse and track.state == FIRING:
         track.severity = news

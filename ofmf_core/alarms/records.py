@@ -28,7 +28,7 @@ TRACK = np.dtype(
         ("expected", np.float64),
         ("severity", np.float64),
         # Each view's largest size in the block under way, and what `tails` learned of them.
-        *((name, np.float64, VIEWS) for name in ("peak", "mean_root", "root_deviation")),
+        *((name, np.float64, VIEWS) for name in ("peak", "mean_root", "bar")),
         # Slow means of the residual and of the value, and the quicker ones that are views.
         *((name, np.float64) for name in ("center", "mean", "drift", "level", "from_peers")),
         ("quantum", np.float64),  # the smallest move
@@ -96,6 +96,7 @@ OUTLOOK = np.dtype(
     [
         ("step", np.float64),  # the rest is stale unless this is the step being judged
         ("forecast", np.float64),  # made a step earlier
+        ("floor", np.float64),  # that the series has kept to
         ("origin", np.float64),
         ("unit", np.float64),
         ("slip", np.float64),  # how far numbers in the frame fell, if it was merely renumbered

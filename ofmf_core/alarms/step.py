@@ -64,6 +64,14 @@ def publish(
                 firing[row] = 1 if track.size > 0 else -1
 
 
+@entry
+def find_apart(panels: Any, watches: Any, tracks: Any, out: Any) -> None:
+    """By series, whether it had left its peers in the last step."""
+    for row in range(len(watches)):
+        track = watches[row].track
+        out[row] = track > 0 and incidents.is_apart(tracks[track - 1], panels[0].step)
+
+
 @part
 def _first_move(watch: Watch, x: float) -> bool:
     return bool(not watch.track and watch.reports and x != watch.last)
@@ -82,4 +90,4 @@ def _expect(outlook: Outlook, x: float) -> None:
     """For a series that the model has nothing to say of, since it took it for a constant."""
     outlook.forecast = outlook.origin = x
     outlook.unit = outlook.slip = outlook.seasonal = 0.0
-    outlook.implied = math.nan
+    outlook.floor, outlook.implied = -math.inf, math.nan

@@ -26,7 +26,7 @@ from ofmf_core.alarms.records import (
     Track,
     Watch,
 )
-from ofmf_core.compiled import part
+from ofmf_core.compiled import inlined, part
 from ofmf_core.engine import clamp
 
 YOUNG = 25.0  # values that the bars must be learned from before a series can fire
@@ -34,13 +34,13 @@ YOUTH = 7.0  # the bars are doubled at this many values, and come down from ther
 FLAT_VALUES = 64.0  # the most that the time for which a series was constant counts for
 FAR, NEAR = 1e300, 1e-290  # distances stop here, so that their sums and ratios are finite
 
-# A view has severity 1 at this many times its bar.
-ERROR_MARGIN = 1.15
-RESIDUAL_MARGIN = 1.2
-DRIFT_MARGIN = 1.2
-LEVEL_MARGIN = 1.35
-PEERS_MARGIN = 1.5
-UNREST_MARGIN = 1.1
+# A view's severity when it is at its bar.
+ERROR_WEIGHT = 1 / 1.15
+RESIDUAL_WEIGHT = 1 / 1.2
+DRIFT_WEIGHT = 1 / 1.2
+LEVEL_WEIGHT = 1 / 1.35
+PEERS_WEIGHT = 1 / 1.5
+UNREST_WEIGHT = 1 / 1.1
 MOSTLY_DRIFT = 0.5  # a surprise is a drift plus noise if DRIFT has this share of its severity
 CLEAR = 2.0  # but not if it is this severe
 
@@ -110,7 +110,7 @@ def settle(track: Track, x: float, outlook: Outlook) -> None:
     track.unrest = track.usual_unrest
 
 
-@part
+@inlined
 def examine(
     track: Track, watch: Watch, x: float, score: float, outlook: Outlook, block: float, cap: float
 ) -> Finding:
@@ -126,9 +126,9 @@ def examine(
     usual = outlook.origin + outlook.unit * outlook.seasonal + track.center
     residual, level = distance(x, usual), distance(x, track.mean)
     side = EXCESS if residual > 0 else SHORTFALL
-    other_side = OTHER_SIDE * tails.bar(track, EXCESS + SHORTFALL - side)
-    ordinary = max(max(tails.bar(track, side), other_side) * youth, floor)
-    wide = max(ordinary, tails.bar(track, LEVEL))
+    other_side = OTHER_SIDE * track.bar[EXCESS + SHORTFALL - side]
+    ordinary = max(max(track.bar[side], other_side) * youth, floor)
+    wide = max(ordinary, track.bar[LEVEL])
     # A value that is back at both its usual levels is no surprise, whatever was forecast.
     error = _clip(distance(x, outlook.forecast), max(abs(residual), abs(level)))
 
@@ -142,22 +142,20 @@ def examine(
     unrest = max(track.unrest - track.usual_unrest, 0.0)
 
     scale = ready / (1 + STRIKE_BAR * track.strikes)
-    of_error = _weigh(track, ERROR, error, youth, floor, quick_cap) * (scale / ERROR_MARGIN)
-    of_side = _weigh(track, side, residual, youth, ordinary, quick_cap) * (scale / RESIDUAL_MARGIN)
-    of_drift = _weigh(track, DRIFT, track.drift, youth, floor, slow_cap) * (scale / DRIFT_MARGIN)
-    of_level = _weigh(track, LEVEL, track.level, youth, floor, slow_cap) * (scale / LEVEL_MARGIN)
-    of_unrest = _weigh(track, UNREST, unrest, youth, LEAST_UNREST, slow_cap) * (
-        scale / UNREST_MARGIN
-    )
+    of_error = _weigh(track, ERROR, error, youth, floor, quick_cap) * ERROR_WEIGHT * scale
+    of_side = _weigh(track, side, residual, youth, ordinary, quick_cap) * RESIDUAL_WEIGHT * scale
+    of_drift = _weigh(track, DRIFT, track.drift, youth, floor, slow_cap) * DRIFT_WEIGHT * scale
+    of_level = _weigh(track, LEVEL, track.level, youth, floor, slow_cap) * LEVEL_WEIGHT * scale
+    of_unrest = _weigh(track, UNREST, unrest, youth, LEAST_UNREST, slow_cap) * UNREST_WEIGHT * scale
     # Unrest has no direction of its own, so it waits for an error that agrees with the drift.
     of_unrest *= (abs(error) > floor) & ((error > 0) == (track.drift > 0))
     of_peers = 0.0
     if not math.isnan(outlook.implied):
         apart = distance(x, outlook.origin + outlook.unit * outlook.implied)
         track.from_peers = _ease(track.from_peers, _clip(apart, cap * ordinary), 1 / PEERS_SPAN)
-        least = max(floor, LEAST_FROM_PEERS * tails.bar(track, ERROR))
+        least = max(floor, LEAST_FROM_PEERS * track.bar[ERROR])
         of_peers = _weigh(track, PEERS, track.from_peers, youth, least, slow_cap)
-        of_peers *= scale / PEERS_MARGIN
+        of_peers *= PEERS_WEIGHT * scale
 
     if tails.count(track, block):
         settle(track, x, outlook)
@@ -190,7 +188,7 @@ def distance(x: float, y: float) -> float:
     return _clip(x - y, FAR)
 
 
-@part
+@inlined
 def _floor(track: Track, move: float, reports: float) -> float:
     """The least that a bar can be. It lets a count go from 0 to 1, unless it has seldom moved."""
     if move:
@@ -201,10 +199,10 @@ def _floor(track: Track, move: float, reports: float) -> float:
     return max(float(track.quantum) * quanta, NEAR)
 
 
-@part
+@inlined
 def _weigh(track: Track, view: int, x: float, youth: float, floor: float, cap: float) -> float:
     """The size of a view in units of its bar."""
-    bar = max(tails.bar(track, view) * youth, floor)
+    bar = max(track.bar[view] * youth, floor)
     track.peak[view] = max(track.peak[view], min(abs(x), cap * bar))
     return min(abs(x) / bar, FAR)
 

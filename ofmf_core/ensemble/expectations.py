@@ -39,7 +39,7 @@ def before(
         origin, unit = change.shown(each, episodes[at])
         low, high = ledger.limits(each)
         outlook.forecast = clamp(origin + unit * table[index, FORECAST, lane], low, high)
-        outlook.step, outlook.slip = now, table[index, AHEAD, lane]
+        outlook.step, outlook.floor, outlook.slip = now, low, table[index, AHEAD, lane]
 
 
 @entry

@@ -101,6 +101,10 @@ class Paper:
         most = min(within, MAX_AHEAD)
         return Paths(self._u, self._theta[0], self._lags, most, self.ledger[:, PEAK], offsets)
 
+    def ranges(self) -> tuple[Floats, Floats]:
+        peaks = np.maximum(self.ledger[:, PEAK], np.abs(self.ledger[:, GIVEN]))
+        return -peaks, peaks
+
     def state(self) -> State:
         return {"u": self._u.copy(), "theta": self._theta.copy(), "lags": self._lags.copy()}
 

@@ -155,3 +155,18 @@ def test_extreme_values_give_finite_results(rng, preset):
     x[200::7], x[203::7] = np.finfo(float).max, np.finfo(float).min
     seen = watch("1m", x, preset=preset)
     assert np.isfinite(seen.severity).all() and np.isfinite(seen.expected).all()
+
+
+def test_nothing_negative_is_expected_of_a_series_that_never_was(rng):
+    x = rng.exponential(100, (300, 12)) * (rng.random((300, 12)) < 0.05)
+    x[250:260, :4] = 1e6
+    seen = watch("1s", x)
+    assert seen.firing[250:260].any() and (seen.expected >= 0).all()
+
+
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_the_ranges_hold_every_value_up_to_a_wild_one(rng, preset):
+    x = np.c_[daily(rng, 200), np.full(200, -3.0)]
+    x[-1, 0] = 5000
+    low, high = watch("1h", x, preset=preset).model.ranges()
+    assert (low <= x.min(axis=0)).all() and high[0] == 5000 and -3 <= high[1] <= 3

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
+from ofmf_core import Forecaster
 from tests.support.alarms import Paged, filling, noise, records, step_of
+from worker.pipeline.alarms import thresholds
 
 
 def alarms(rule, **series):
@@ -76,3 +78,24 @@ def test_two_rules_on_one_series_have_an_alarm_each():
     rules = ["disk < 1000 within 200h", "disk < 1000 within 20h"]
     found = Paged(threshold=rules * 2).feed(records(disk=filling(720, 300))).of("threshold")
     assert [(alarm.rule, alarm.state) for alarm in found] == [(rule, "firing") for rule in rules]
+
+
+def test_a_series_far_from_its_limit_is_forecast_only_now_and_then(monkeypatch):
+    asked, crossing = [], Forecaster.crossing
+
+    def counted(model, *, below, within):
+        asked.append(~np.isnan(below))
+        return crossing(model, below=below, within=within)
+
+    monkeypatch.setattr(Forecaster, "crossing", counted)
+    assert not alarms("* < 0 within 24h", far=noise(300, 5000), near=noise(300, 20))
+    far, near = np.sum(asked, axis=0)
+    assert far <= 31 and near > 280
+
+
+def test_a_fall_from_far_away_opens_as_soon_as_if_every_step_were_checked(monkeypatch):
+    disk = noise(420, 9000) - 100 * np.maximum(np.arange(420) - 303, 0)
+    [screened] = alarms("disk < 1000 within 48h", disk=disk)
+    monkeypatch.setattr(thresholds, "MOST_STEPS_APART", 1)
+    assert [screened] == alarms("disk < 1000 within 48h", disk=disk)
+    assert step_of(screened.ts) < 383 - 24

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ofmf_core import Crossing, Forecaster
 from worker.pipeline.alarms.changes import Changes
@@ -18,6 +19,10 @@ LEAST_HOLD, MOST_HOLD = 3, 30
 
 # Far forecasts are expensive, so a rule is checked this often in its duration, at most these apart.
 CHECKS, MOST_STEPS_APART = 100, 10
+
+# A forecast strays past a series' range by at most this many ranges, and this many for each step
+# ahead. A series that is further from the limit is checked only once in MOST_STEPS_APART steps.
+REACH, REACH_PER_STEP = 4, 1 / 8
 
 # The latest crossing is looked for this many times as far ahead as the rule asks.
 LATEST = 4
@@ -38,6 +43,10 @@ class ThresholdRule:
         if step % self._apart and not self._passed(changes, column):
             return
         model, raised = changes.model, changes.raised("threshold", self.text)
+        if step % (MOST_STEPS_APART // self._apart * self._apart):
+            rows = rows[self._in_reach(model, rows)]
+        if not len(rows) and not raised:
+            return
         firing = np.array([row_of(name) for name in raised], np.int64)
         limits = np.full(len(model.series), np.nan)
         limits[rows] = self._limit
@@ -53,6 +62,12 @@ class ThresholdRule:
         steps[firing] = np.inf
         if (opening := steps <= self._within).any():
             self._open(changes, step, opening, steps)
+
+    def _in_reach(self, model: Forecaster, rows: Ints) -> NDArray[np.bool_]:
+        low, high = (bound[rows] for bound in model.ranges())
+        with np.errstate(over="ignore"):
+            room = self._limit - high if self._direction > 0 else low - self._limit
+            return room <= (high - low) * (REACH + REACH_PER_STEP * self._within)
 
     def _margins(self, model: Forecaster) -> Floats:
         """The one-step interval's safe side. A series at its floor has none, and so can resolve."""
@@ -77,7 +92,7 @@ class ThresholdRule:
         elif alarm.clear_since is not None and step - alarm.clear_since >= self._hold:
             changes.resolve(alarm, row)
 
-    def _open(self, changes: Changes, step: int, opening: np.ndarray, steps: Floats) -> None:
+    def _open(self, changes: Changes, step: int, opening: NDArray[np.bool_], steps: Floats) -> None:
         model = changes.model
         far = self._crossing(model, np.where(opening, self._limit, np.nan), LATEST * self._within)
 
