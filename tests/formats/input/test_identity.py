@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from google.protobuf import json_format
+from opentelemetry.proto.metrics.v1.metrics_pb2 import MetricsData
 from structlog.testing import capture_logs
 
 from tests.support.agents import T, decode, dump, otlp_metric, rfc3339, rows, values
@@ -98,6 +100,42 @@ def test_differing_values_beside_unread_fields_are_counted_and_logged_once(more,
         run.feed_batch([single(step, "m", v, **more) for step in range(3) for v in (1, other)])
     assert decoder.conflicts.count == conflicts
     assert ["['room']" in log["event"] for log in logs] == [True] * bool(conflicts)
+
+
+def in_two_versions(version, unit, value):
+    def scope(version, unit, value):
+        gauge = {"dataPoints": [{"timeUnixNano": T * 10**6, "asDouble": value}]}
+        metrics = [{"name": "m", "unit": unit, "gauge": gauge}]
+        return {"scope": {"name": "db", "version": version}, "metrics": metrics}
+
+    scopes = [scope("1", "s", 1.0), scope(version, unit, value)]
+    return {"resourceMetrics": [{"scopeMetrics": scopes}]}
+
+
+def packed(request):
+    return json_format.ParseDict(request, MetricsData()).SerializeToString()
+
+
+def by_text(path, value):
+    return dump({"name": "http", "timestamp": T, "fields": {"path": path, "ms": value}})
+
+
+@pytest.mark.parametrize(
+    ("messages", "field"),
+    [
+        ([b'http path="/%d",ms=%d %d' % (k, k, T * 10**6) for k in (1, 2)], "path"),
+        ([by_text("/a", 1), by_text("/b", 2)], "path"),
+        ([dump(in_two_versions("2", "s", 2.0))], "scope.version"),
+        ([packed(in_two_versions("2", "s", 2.0))], "scope.version"),
+        ([packed(in_two_versions("1", "ms", 2.0))], "unit"),
+    ],
+)
+def test_values_that_only_a_text_field_a_version_or_a_unit_tells_apart(messages, field):
+    run = Run()
+    decoder = Decoder(run.settings)
+    run.pipeline = Pipeline(run.settings, run, decoder=decoder)
+    run.feed_batch([Record(message) for message in messages] * 4)
+    assert decoder.conflicts.count == 4 and repr(field) in decoder.conflicts.first
 
 
 @pytest.mark.parametrize("key", [b"\xff\0\1,\x80", b"caf\xc3\xa9\xe9", rb"\xff", rb"\x41", b"a\\"])

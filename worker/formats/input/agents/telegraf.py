@@ -25,5 +25,6 @@ def _read_metric(item: dict[Any, Any], collector: Collector) -> None:
     labels = to_labels(item.get("tags"), "tags")
     ts = collector.time(item.get("timestamp", item.get("time")))
     collector.ignore(item.keys() - _FIELDS)
+    collector.ignore(field for field, value in fields.items() if isinstance(value, str | bool))
     for field, value in fields.items():
         collector.add(ts, metric_name(name, field), labels, value)

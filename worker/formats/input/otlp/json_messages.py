@@ -107,6 +107,7 @@ class _Data(_Message):
 class Metric(_Message):
     _one_of = ("gauge", "sum", "histogram", "exponential_histogram", "summary")
     name: str = ""
+    unit: str = ""
     gauge: _Data | None = None
     sum: _Data | None = None
     histogram: _Data | None = None
@@ -116,6 +117,7 @@ class Metric(_Message):
 
 class _Scope(_Attributed):
     name: str = ""
+    version: str = ""
 
 
 class _ScopeMetrics(_Message):

@@ -75,12 +75,18 @@ def _read_resources(resources: Iterable[Any], collector: Collector, convert: _Co
         with collector:
             resource = convert(given, json_messages.ResourceMetrics)
             outer = _labels(resource.resource.attributes, {})
+            # These are in no name, so that a series outlives an upgrade of its library.
+            variants: dict[tuple[str, str], tuple[str, str]] = {}
             for scope in resource.scope_metrics:
                 collector.spend(0, len(outer))
                 labels = _labels(scope.scope.attributes, outer)
                 for metric in scope.metrics:
                     with collector:
                         converted = convert(metric, json_messages.Metric)
+                        stream = scope.scope.name, converted.name
+                        variant = scope.scope.version, converted.unit
+                        if variants.setdefault(stream, variant) != variant:
+                            collector.ignore(["scope.version", "unit"])
                         _read_metric(converted, scope.scope.name, labels, collector, convert)
 
 

@@ -118,7 +118,7 @@ class OtlpTemplates:
         for at, slot in slots.items():
             probe[at : at + 8], mask[at : at + 8] = _marker(at, slot), bytes(8)
         collector = self._examine(bytes(probe))
-        if collector.error or collector.skipped or collector.format != "otlp":
+        if collector.error or collector.skipped or collector.unread or collector.format != "otlp":
             return None
         series, offsets = [], []
         for each, time, start, number in _measurements(collector.readings()):

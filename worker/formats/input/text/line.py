@@ -106,6 +106,7 @@ class LineReader:
                 kept.append((known[0], value))
             elif value.startswith(b'"') or value in _BOOLEANS:
                 skipped += 1
+                collector.ignore([field.decode(errors="replace")])
             else:
                 raise DecodeError(f"field {_shown(field)} has the invalid value {_shown(value)}")
         collector.skipped += skipped
