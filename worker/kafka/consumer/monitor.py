@@ -1,11 +1,11 @@
 """Watches the input topic from a thread, so that the loop never waits to learn its lag."""
 
-import threading
 from typing import NamedTuple
 
 import structlog
 from confluent_kafka import KafkaException
 
+from worker.background import Background
 from worker.clock import wall_ms
 from worker.errors import OfmfError
 from worker.kafka.topics import Cluster, Topic
@@ -30,22 +30,13 @@ class EndOffsets(NamedTuple):
     steady_since: int  # the brokers have answered every request since this wall time
 
 
-class TopicMonitor:
+class TopicMonitor(Background):
     def __init__(self, cluster: Cluster, topic: str, stats: Stats) -> None:
         self.latest: EndOffsets | None = None
         self._cluster = cluster
         self._topic = topic
         self._stats = stats
-        self._done = threading.Event()
-        self._thread = threading.Thread(target=self._watch, name="monitor", daemon=True)
-
-    def __enter__(self) -> "TopicMonitor":
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._done.set()
-        self._thread.join()
+        super().__init__("monitor")
 
     def _watch(self) -> None:
         steady_since: int | None = None

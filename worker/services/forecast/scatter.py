@@ -4,6 +4,7 @@ import threading
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 
+from worker.background import Background
 from worker.errors import OfmfError, UsageError
 from worker.formats import routed
 from worker.formats.input.decoder import Decoder
@@ -84,7 +85,7 @@ def _since_keys_moved(samples: Mapping[int, Iterable[Record]]) -> dict[int, list
     return kept
 
 
-class ScatterMonitor:
+class ScatterMonitor(Background):
     """Repeats the check, ever more rarely: the topic may have been empty at the start."""
 
     def __init__(self, settings: RunSettings, cluster: Cluster) -> None:
@@ -92,17 +93,11 @@ class ScatterMonitor:
         self._settings = settings
         self._cluster = cluster
         self._input = threading.Event()
-        self._done = threading.Event()
-        self._thread = threading.Thread(target=self._watch, name="scatter", daemon=True)
+        super().__init__("scatter", patience=_FIRST_CHECK)
 
-    def __enter__(self) -> "ScatterMonitor":
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._done.set()
+    def _stop(self) -> None:
+        super()._stop()
         self._input.set()
-        self._thread.join(_FIRST_CHECK)
 
     def saw_input(self) -> None:
         self._input.set()

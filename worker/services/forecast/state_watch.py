@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import structlog
 
+from worker.background import Background
 from worker.errors import OfmfError
 from worker.kafka.errors import KafkaException
 from worker.kafka.topics import Cluster, Topic
@@ -54,7 +55,7 @@ def _bounds(
     return {p: Bounds(now, topic.id, starts[p], ends[p]) for p in partitions}
 
 
-class StateWatch:
+class StateWatch(Background):
     """A context manager that looks from a thread. `ensure` creates and checks the topic."""
 
     def __init__(
@@ -68,16 +69,7 @@ class StateWatch:
         self._ensure = ensure
         self._trouble: str | None = None
         self._lock = threading.Lock()
-        self._done = threading.Event()
-        self._thread = threading.Thread(target=self._watch, name="state-watch", daemon=True)
-
-    def __enter__(self) -> "StateWatch":
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._done.set()
-        self._thread.join()
+        super().__init__("state-watch")
 
     def look(self) -> None:
         """Brings `latest` and `missing_since` up to date, if the brokers answer."""
