@@ -12,6 +12,7 @@ from typing import Any
 from ofmf_core.alarms import incidents
 from ofmf_core.alarms.incidents import FIRING, PROPOSED
 from ofmf_core.alarms.records import Panel, Plan
+from ofmf_core.alarms.views import NEAR, distance
 from ofmf_core.compiled import part
 
 RAISE = 1.2  # the factor by which a pressure is raised
@@ -24,6 +25,8 @@ HASTE_SERIES, HASTE_STEPS = 50, 300
 
 STORM_GAP = 20  # steps: alarms that open closer together are one storm
 STORM_ALARMS = 4  # the most that a storm opens. One that the panel explains must be its first
+OVERSPENT = 2.5  # a panel whose bar has risen this far opens only one alarm in a step
+LEAST_SHARE = 0.01  # of its value, that a change counts for when alarms compete
 STORM_ESCALATION = 2.0  # unless an incident is this many times as severe as the storm's worst
 
 
@@ -42,12 +45,13 @@ def begin_step(panel: Panel, now: int, plan: Plan) -> None:
 
 @part
 def decide(panel: Panel, watches: Any, tracks: Any) -> None:
-    """Opens alarms for the most severe of the incidents proposed, and mutes the rest."""
+    """Opens the most severe of the incidents proposed, or if overspent just one. Mutes the rest."""
     if panel.step > panel.storm_until:
         panel.storm_alarms, panel.storm_worst = 0, 0.0
     sudden = lasting = 0.0  # the highest severities
-    while True:
-        chosen = _most_severe(panel, watches, tracks)
+    overspent = max(panel.sudden_bar, panel.lasting_bar) > OVERSPENT
+    for _ in range(1 if overspent else panel.tracks):
+        chosen = _next_to_open(panel, watches, tracks, overspent)
         if chosen < 0:
             break
         track = tracks[chosen]
@@ -72,12 +76,15 @@ def _raise(panel: Panel, severity: float) -> float:
         return 1.0
     large = panel.tracks / (panel.tracks + HASTE_SERIES)
     new = HASTE_STEPS / (panel.steps + HASTE_STEPS)
-    return float(RAISE + min(severity - 1, HASTE) * large * new)
+    return float(RAISE + min(severity - 0.5, HASTE) * large * new)
 
 
 @part
-def _most_severe(panel: Panel, watches: Any, tracks: Any) -> int:
-    """The track that may open next, or -1. Of equals, it is that of the first series."""
+def _next_to_open(panel: Panel, watches: Any, tracks: Any, overspent: bool) -> int:
+    """The most severe track that may open, or -1. Of equals, it is that of the first series.
+
+    If it is to be the step's only one, a change that is a small share of its value counts for less.
+    """
     chosen, most = -1, 0.0
     for row in range(len(watches)):
         if not watches[row].track:
@@ -85,6 +92,15 @@ def _most_severe(panel: Panel, watches: Any, tracks: Any) -> int:
         track = tracks[watches[row].track - 1]
         room = panel.storm_alarms < (1 if track.shared else STORM_ALARMS)
         allowed = room or track.severity > STORM_ESCALATION * panel.storm_worst
-        if track.state == PROPOSED and allowed and track.severity > most:
-            chosen, most = watches[row].track - 1, track.severity
+        if track.state == PROPOSED and allowed:
+            weight = track.severity * (
+                _share(watches[row].last, track.expected) if overspent else 1
+            )
+            if weight > most:
+                chosen, most = watches[row].track - 1, weight
     return chosen
+
+
+@part
+def _share(x: float, expected: float) -> float:
+    return max(abs(distance(x, expected)) / max(abs(x), abs(expected), NEAR), LEAST_SHARE)

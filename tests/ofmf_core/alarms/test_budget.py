@@ -56,3 +56,12 @@ def test_more_sensitivity_means_more_alarms(rng):
     x = rng.standard_t(3, (3000, 4))
     counts = [len(watch("5m", x, alarm_sensitivity=s).opened()) for s in (0.1, 1, 10)]
     assert counts[0] < counts[1] < counts[2]
+
+
+def test_over_its_budget_a_step_opens_one_alarm_for_the_change_that_is_largest_for_its_value(rng):
+    x = rng.normal(0, 1, (700, 60)) + np.r_[np.full(59, 1e5), 10]
+    for series, step in enumerate(range(100, 600, 25)):
+        x[step, series] += 40 * 1.1**series
+    x[680, 50:59] += 9000
+    x[680, 59] += 3000
+    assert np.flatnonzero(watch("1m", x).alarm[680]).tolist() == [59]
