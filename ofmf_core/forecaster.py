@@ -244,7 +244,7 @@ class Forecaster:
         return self._detector.silent(self._now or 0)
 
     def ranges(self) -> tuple[Floats, Floats]:
-        """By series, a low and a high between which its values have stayed."""
+        """By series, a low and a high around its newest value and those that were learned."""
         return self._engine.ranges()
 
     def crossing(
