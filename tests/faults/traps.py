@@ -14,6 +14,7 @@ import time
 import confluent_kafka
 
 from worker.checkpoint.records import POSITION_KEY, panel_of
+from worker.kafka import clients
 
 COMMIT = [
     "input fetched",
@@ -42,8 +43,6 @@ _directory = None
 
 
 def install(directory):
-    from worker.kafka import clients
-
     global _directory
     _directory = directory
     clients.Producer, clients.Consumer = _Producer, _Consumer
@@ -110,7 +109,7 @@ class _Producer(confluent_kafka.Producer):
         _reach("committed")
 
 
-class _Consumer(confluent_kafka.Consumer):
+class _Consumer(clients.Consumer):
     def consume(self, *arguments):
         messages = super().consume(*arguments)
         records = [message for message in messages if not message.error()]

@@ -1,6 +1,10 @@
 """A bit flips in a broker's log file."""
 
+import time
+from concurrent.futures import Future
 from signal import SIGKILL
+from threading import Thread
+from types import SimpleNamespace
 
 import msgpack
 import pytest
@@ -8,8 +12,12 @@ import pytest
 from tests.faults.fleet import Child
 from tests.faults.workload import START, STEP, measurement
 from tests.support.broker import Cluster, free_port
-from tests.support.kafka import create_topic, produce, read_committed, wait_until
+from tests.support.kafka import PATIENCE, create_topic, produce, read_committed, wait_until
 from tests.support.probing import scrape
+from worker.kafka import topics
+from worker.kafka.consumer.corruption import offset_after
+from worker.monitoring.stats import Stats
+from worker.settings.kafka import ClientSettings
 
 BATCHES = range(0, 5), range(5, 16), range(16, 20)
 
@@ -48,6 +56,7 @@ def start(cluster, launcher, topic, tmp_path):
     yield started
     for child in children:
         child.signal(SIGKILL)
+        print(child.log)  # pytest shows it if the test has failed
 
 
 def origins(cluster, topic, count):
@@ -73,6 +82,28 @@ def test_only_the_named_batch_is_skipped(cluster, topic, start):
     assert [event["lost"] for event in worker.events("skipped a corrupt batch")] == [11]
     wait_until(lambda: scrape(port)["ofmf_measurements_total:accepted"] == 9)
     assert scrape(port)["ofmf_input_lost_records_total"] == 11
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("start")
+def test_the_search_for_the_batch_end_never_hangs(cluster, topic):
+    """On a busy machine, about one of its consumers in 500 deadlocks as it closes."""
+    settings, stop_at = ClientSettings(bootstrap_servers=cluster.bootstrap), time.monotonic() + 30
+    admin = topics.Cluster(settings)
+    session = SimpleNamespace(
+        settings=settings, group=topic, cluster=admin, topic=admin.existing(topic), stats=Stats()
+    )
+
+    def search(outcome):
+        ends = set()
+        while time.monotonic() < stop_at:
+            ends.add(offset_after(session, 0, 5))
+        outcome.set_result(ends)
+
+    outcomes = [Future() for _ in range(8)]
+    for outcome in outcomes:
+        Thread(target=search, args=[outcome], daemon=True).start()
+    assert [outcome.result(PATIENCE) for outcome in outcomes] == [{16}] * 8
 
 
 def test_a_backtest_names_it(start):

@@ -3,10 +3,11 @@
 import subprocess
 import time
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from tests.support.broker import JVM, classpath
+from worker.kafka.clients import Consumer
 
 # Reached only by a test that fails, so generous enough for a busy machine.
 PATIENCE = 120

@@ -6,8 +6,9 @@ It has no compaction and no read_committed, and keeps 5 MiB a partition. It serv
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from confluent_kafka import Consumer, Producer, TopicPartition
+from confluent_kafka import Producer, TopicPartition
 
+from worker.kafka import clients
 from worker.kafka.topics import TIMEOUT, Cluster, Topic
 
 
@@ -28,7 +29,7 @@ class BuiltinCluster:
         partitions = {t: producer.list_topics(t, TIMEOUT).topics[t].partitions for t in topics}
         (broker,) = producer.list_topics(timeout=TIMEOUT).brokers.values()
         self.address = f"{broker.host}:{broker.port}"
-        self.consumer = Consumer(
+        self.consumer = clients.Consumer(
             {
                 "bootstrap.servers": self.address,
                 "group.id": "demo",

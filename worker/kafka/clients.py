@@ -2,19 +2,21 @@
 
 import logging
 import re
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, TypeVar
 
+import confluent_kafka
 import structlog
-from confluent_kafka import Consumer as Consumer
 from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
 from confluent_kafka import Message as Message
 from confluent_kafka.admin import AdminClient
 
 from worker import logs
 from worker.errors import UsageError
+from worker.kafka.deadline import within
 from worker.kafka.login import credentials
 from worker.settings.kafka import ClientSettings
 
@@ -78,6 +80,25 @@ _REPEAT_SPACING = 10.0
 
 # These make a client a member of the group, or a transaction's owner: only one client may be.
 _MEMBERSHIP = ("group.instance.id", "group.protocol", "group.remote.assignor", "transactional.id")
+
+# Seconds after which a consumer that is still closing is left behind.
+_CLOSE_TIMEOUT = 5.0
+
+
+class Consumer(confluent_kafka.Consumer):
+    """A consumer whose `close` always returns.
+
+    librdkafka deadlocks if a fetch fails as out of range while the client is being destroyed
+    (confluentinc/librdkafka#4514). A corrupt batch, retention or a replaced topic can cause that.
+    """
+
+    def close(self) -> None:
+        if sys.is_finalizing():  # no thread can start, and the process's end closes everything
+            return
+        try:
+            within(_CLOSE_TIMEOUT, super().close)
+        except TimeoutError:
+            log.warning("a consumer did not close; going on without it", seconds=_CLOSE_TIMEOUT)
 
 
 class _LibraryLog(logging.Logger):

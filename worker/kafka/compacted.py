@@ -3,9 +3,10 @@
 import time
 from collections.abc import Callable, Iterator
 
-from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException
+from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException
 
 from worker.kafka import clients
+from worker.kafka.clients import Consumer
 from worker.kafka.errors import CorruptBatch, is_corrupt, permanent_error
 from worker.kafka.topics import Cluster
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
 import structlog
-from confluent_kafka import Consumer, KafkaException, TopicPartition
+from confluent_kafka import KafkaException, TopicPartition
 
 from worker.kafka import clients
+from worker.kafka.clients import Consumer
 from worker.kafka.consumer.session import Session
 from worker.kafka.errors import permanent_error
 from worker.kafka.topics import Cluster, Topic

@@ -226,9 +226,7 @@ class ConsumerLoop(Generic[T]):
             work()
         except Aborted as error:
             self._abort_and_restore(str(error))
-        except (
-            InstanceIdInUse
-        ):  # the consumer protocol keeps a dead member's name until it times out
+        except InstanceIdInUse:  # the consumer protocol keeps a dead member's name for a while
             self._log.warning(
                 "another process had this --instance-id; waiting for the group to release it"
             )
@@ -250,9 +248,9 @@ class ConsumerLoop(Generic[T]):
         for partition in list(self.owned):
             self._drop(partition)
         self._transactions.abort()
+        replaced, self._session.consumer = self._session.consumer, self._session.new_consumer()
         with suppress(KafkaException):
-            self._session.consumer.close()
-        self._session.consumer = self._session.new_consumer()
+            replaced.close()
         self._session.stop.wait(_REJOIN_PAUSE)
         self._join()
 
@@ -307,10 +305,14 @@ class ConsumerLoop(Generic[T]):
                     seconds=round(seconds, 3),
                 )
 
+    def _closing(self, consumer: Consumer) -> bool:
+        """Its callbacks then run in another thread, perhaps late, and must change nothing."""
+        return self._leaving or consumer is not self._session.consumer
+
     def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
-        self._dispatcher.invalidate_positions()
-        if self._leaving:
+        if self._closing(consumer):
             return
+        self._dispatcher.invalidate_positions()
         # An explicit offset spares a look-up of the group's. `seek` sets the true one.
         places = [TopicPartition(self._topic, p.partition, OFFSET_BEGINNING) for p in partitions]
         self._session.assign(places)
@@ -321,16 +323,16 @@ class ConsumerLoop(Generic[T]):
             "assigned", added=[p.partition for p in partitions], partitions=sorted(self.owned)
         )
 
-    def _revoked(self, _consumer: Consumer, partitions: list[TopicPartition]) -> None:
-        self._release(partitions, commit=True)
+    def _revoked(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
+        if not self._closing(consumer):
+            self._release(partitions, commit=True)
 
-    def _lost(self, _consumer: Consumer, partitions: list[TopicPartition]) -> None:
-        self._release(partitions, commit=False)
+    def _lost(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
+        if not self._closing(consumer):
+            self._release(partitions, commit=False)
 
     def _release(self, partitions: list[TopicPartition], commit: bool) -> None:
         self._dispatcher.invalidate_positions()
-        if self._leaving:
-            return
         cause = None if commit else "the partitions were lost to another member"
         try:
             if commit:
