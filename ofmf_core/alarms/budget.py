@@ -9,19 +9,19 @@ Otherwise a panel's many wild values would drown a moderate incident that goes o
 import math
 from typing import Any
 
-from ofmf_core.alarms import incidents
+from ofmf_core.alarms import incidents, stakes
 from ofmf_core.alarms.incidents import FIRING, PROPOSED
 from ofmf_core.alarms.records import Panel, Plan
-from ofmf_core.alarms.views import NEAR, distance
 from ofmf_core.compiled import part
 
 RAISE = 1.2  # the factor by which a pressure is raised
 FREE = 4.0  # the pressure that raises no bar: that of eight such steps
 LOG_RAISE = float(f"{math.log(RAISE):.7g}")  # rounded, so that it is the same from any libm
 
-# A large new panel may need a far higher bar. To find it soon, a severe alarm adds up to this much
-HASTE = 2.0  # to the factor; half as much with this many moving series, or after this many steps
-HASTE_SERIES, HASTE_STEPS = 50, 300
+# A large new panel may need a far higher bar. To find it soon, a severe alarm adds to the factor
+HASTE = 4.0  # up to this much;
+HASTE_SERIES = 50  # half as much with this many moving series,
+HASTE_STEPS = 300  # and a quarter after this many steps
 
 STORM_GAP = 20  # steps: alarms that open closer together are one storm
 STORM_ALARMS = 4  # the most that a storm opens. One that the panel explains must be its first
@@ -45,7 +45,10 @@ def begin_step(panel: Panel, now: int, plan: Plan) -> None:
 
 @part
 def decide(panel: Panel, watches: Any, tracks: Any) -> None:
-    """Opens the most severe of the incidents proposed, or if overspent just one. Mutes the rest."""
+    """Opens the most severe of the incidents proposed, and mutes the rest.
+
+    An overspent panel opens just one, and gives those that are new another chance.
+    """
     if panel.step > panel.storm_until:
         panel.storm_alarms, panel.storm_worst = 0, 0.0
     sudden = lasting = 0.0  # the highest severities
@@ -66,8 +69,11 @@ def decide(panel: Panel, watches: Any, tracks: Any) -> None:
     panel.sudden_pressure *= _raise(panel, sudden)
     panel.lasting_pressure *= _raise(panel, lasting)
     for index in range(panel.tracks):
-        if tracks[index].state == PROPOSED:
-            incidents.mute(tracks[index])
+        track = tracks[index]
+        if track.state == PROPOSED and overspent and track.opened == panel.step:
+            incidents.defer(track)
+        elif track.state == PROPOSED:
+            incidents.mute(track)
 
 
 @part
@@ -76,7 +82,7 @@ def _raise(panel: Panel, severity: float) -> float:
         return 1.0
     large = panel.tracks / (panel.tracks + HASTE_SERIES)
     new = HASTE_STEPS / (panel.steps + HASTE_STEPS)
-    return float(RAISE + min(severity - 0.5, HASTE) * large * new)
+    return float(RAISE + min(2 * severity - 1, HASTE) * large * new * new)
 
 
 @part
@@ -93,14 +99,8 @@ def _next_to_open(panel: Panel, watches: Any, tracks: Any, overspent: bool) -> i
         room = panel.storm_alarms < (1 if track.shared else STORM_ALARMS)
         allowed = room or track.severity > STORM_ESCALATION * panel.storm_worst
         if track.state == PROPOSED and allowed:
-            weight = track.severity * (
-                _share(watches[row].last, track.expected) if overspent else 1
-            )
+            share = max(stakes.relative_change(watches[row].last, track.expected), LEAST_SHARE)
+            weight = track.severity * (share if overspent else 1)
             if weight > most:
                 chosen, most = watches[row].track - 1, weight
     return chosen
-
-
-@part
-def _share(x: float, expected: float) -> float:
-    return max(abs(distance(x, expected)) / max(abs(x), abs(expected), NEAR), LEAST_SHARE)

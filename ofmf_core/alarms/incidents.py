@@ -7,7 +7,7 @@ panel's other series move within that.
 
 import math
 
-from ofmf_core.alarms import habits, tails, views
+from ofmf_core.alarms import habits, stakes, tails, views
 from ofmf_core.alarms.records import (
     DRIFT,
     ERROR,
@@ -91,6 +91,12 @@ def mute(track: Track) -> None:
 
 
 @part
+def defer(track: Track) -> None:
+    """It is proposed again if it lasts."""
+    track.state, track.severity = WAITING, _held(track.severity)
+
+
+@part
 def is_apart(track: Track, now: int) -> bool:
     """Whether it has left its peers, with more than one wild value."""
     away = track.state == FIRING and track.reference == FLEET
@@ -158,7 +164,7 @@ def _goes_on(
     track.severity = _held(clamp(share * track.first_severity, 0.0, MAX_SEVERITY))
     if news >= 1 and worse and track.state == FIRING:
         track.severity = news
-    if track.state == WAITING and _has_lasted(track, share, panel):
+    if track.state == WAITING and _has_lasted(track, x, share, panel):
         return True
 
     back = share * abs(track.size) <= track.band
@@ -175,13 +181,15 @@ def _goes_on(
 
 
 @part
-def _has_lasted(track: Track, share: float, panel: Panel) -> bool:
+def _has_lasted(track: Track, x: float, share: float, panel: Panel) -> bool:
     """Proposes the incident if its last three values are all severe enough for one that lasts."""
     share = clamp(share, 0.0, MAX_SEVERITY)
     severity = track.first_severity * min(share, track.last_share, track.earlier_share)
+    growing = share > WORSE and share > track.last_share > track.earlier_share
+    bar = stakes.lasting_bar(panel, x, track.expected, growing)
     track.last_share, track.earlier_share = share, track.last_share
-    if severity >= panel.lasting_bar:
-        track.state, track.severity = PROPOSED, min(severity / panel.lasting_bar, MAX_SEVERITY)
+    if severity >= bar:
+        track.state, track.severity = PROPOSED, min(severity / bar, MAX_SEVERITY)
     return bool(track.state == PROPOSED)
 
 

@@ -65,3 +65,45 @@ def test_over_its_budget_a_step_opens_one_alarm_for_the_change_that_is_largest_f
     x[680, 50:59] += 9000
     x[680, 59] += 3000
     assert np.flatnonzero(watch("1m", x).alarm[680]).tolist() == [59]
+
+
+def overspent(rng):
+    """60 gauges whose first 600 steps have had far too many wild values."""
+    x = rng.normal(0, 1, (760, 60)) + np.r_[np.full(50, 1e3), np.full(5, 1e9), np.full(5, 3)]
+    for series, step in enumerate(range(100, 600, 25)):
+        x[step, series] += 40 * 1.2**series
+    return x
+
+
+def test_over_its_budget_a_panel_drops_a_slight_step_but_not_a_slight_growth(rng):
+    x = overspent(rng)
+    x[680:, 50] += 60
+    x[720:, 51] += 60 * np.arange(1, 41)
+    seen = watch("1m", x)
+    assert not seen.alarm[680:, 50].any()
+    assert seen.alarm[720:723, 51].sum() == 1
+
+
+def test_within_its_budget_a_panel_fires_on_a_slight_step(rng):
+    x = rng.normal(1e9, 1, (700, 5))
+    x[680:, 2] += 60
+    assert watch("1m", x).alarm[680, 2]
+
+
+def test_over_its_budget_a_tenfold_change_that_lasts_fires_though_it_is_no_more_severe(rng):
+    x = overspent(rng)
+    for series, step in enumerate(range(312, 600, 25), 35):
+        x[step : step + 5, series] += 90
+    x[680:, 30] += 55
+    x[720:, 55] += 55
+    seen = watch("1m", x)
+    assert not seen.alarm[680:, 30].any()
+    assert seen.alarm[720:723, 55].sum() == 1
+
+
+def test_over_its_budget_an_incident_that_loses_its_step_to_a_blip_fires_when_it_has_lasted(rng):
+    x = overspent(rng)
+    x[680, 40] += 1e6
+    x[680:, 41] += 1e4
+    seen = watch("1m", x)
+    assert np.argwhere(seen.alarm[680:690]).tolist() == [[0, 40], [2, 41]]
