@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ofmf_core.compiled import part
+from ofmf_core.compiled import inlined, part
 from ofmf_core.numerics.lanes import LANES, Block, Lanes, fma, pick, spread, where
 
 ABSENT = 1e30  # stands for a value that a lane lacks, and so sorts last
@@ -25,20 +25,18 @@ def _exchanges(size: int) -> Iterator[tuple[int, int]]:
         run *= 2
 
 
-_NETWORKS = [list(_exchanges(2**power)) for power in range(MAX_SORTED.bit_length())]
+_NETWORKS = [
+    [pair for pair in _exchanges(1 << (count - 1).bit_length()) if max(pair) < count]
+    for count in range(MAX_SORTED + 1)
+]
 _STARTS = np.cumsum([0, *map(len, _NETWORKS)])
 _LOWS, _HIGHS = np.array([pair for pairs in _NETWORKS for pair in pairs], np.uint8).T.copy()
 
 
-@part
+@inlined
 def sort(rows: Block, count: int) -> None:
-    """Sorts the first rows. It overwrites those after them, up to the next power of two."""
-    power = 0
-    while 1 << power < count:
-        power += 1
-    for row in range(count, 1 << power):
-        rows[row] = ABSENT
-    for exchange in range(_STARTS[power], _STARTS[power + 1]):
+    """Sorts the first rows."""
+    for exchange in range(_STARTS[count], _STARTS[count + 1]):
         low, high = np.int64(_LOWS[exchange]), np.int64(_HIGHS[exchange])
         a, b = rows[low], rows[high]
         rows[low], rows[high] = min(a, b), max(a, b)
@@ -54,7 +52,7 @@ def share_mean(rows: Block, count: int, present: Lanes, start: float, end: float
     return result / max(last - first, 1e-6)
 
 
-@part
+@inlined
 def middle_mean(rows: Block, count: int, present: Lanes) -> Lanes:
     """The mean of the middle 40%: nearly as robust as the median, and less noisy."""
     sort(rows, count)

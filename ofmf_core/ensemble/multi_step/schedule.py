@@ -6,7 +6,7 @@ from ofmf_core.numerics.lanes import Lanes, where
 from ofmf_core.numerics.layout import Layout
 
 FIRST_REVIEW, FIRST_SEARCH = 4.0, 16.0  # steps of history
-REVIEW_SHARE, LONGEST_WAIT = 1.0, 1024.0  # a review waits for this share of new history
+REVIEW_SHARE, LONGEST_WAIT = 1.0, 2048.0  # a review waits for this share of new history
 SEARCH_SHARE, LONGEST_SEARCH_WAIT = 3.0, 4096.0
 SMALL_PANEL = 64  # blocks; a smaller panel can afford more turns
 QUICKEST = 0.0625  # the share of the longest waits that the smallest have

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import numpy as np
 
-from ofmf_core.compiled import Floats, part
+from ofmf_core.compiled import Floats, inlined, part
 from ofmf_core.engine import uniform
 from ofmf_core.ensemble.one_step.features import INPUTS
 from ofmf_core.numerics.lanes import LANES, Block, Lanes, ease, fma, spread, sqrt
@@ -59,7 +59,7 @@ def correct(network: Network, bias: Block, inputs: Block, hidden: Block) -> Lane
     return correction
 
 
-@part
+@inlined
 def learn(
     network: Network, bias: Block, inputs: Block, hidden: Block, lane: int, pull: float,
     series: int, work: Block,
