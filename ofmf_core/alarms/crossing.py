@@ -23,7 +23,7 @@ class Paths(Protocol):
     """A preset's forecasts from one step, for chosen series."""
 
     def at(self, horizons: Ints, rows: Ints) -> Floats:
-        """Horizons x the rows of a forecast, up to UPPER x series."""
+        """Horizons, which must rise, x the rows of a forecast, up to UPPER x series."""
 
     def peaks(self, rows: Ints, short: int) -> Floats:
         """How far each series has gone and come back: in any time, and within `short` steps."""

@@ -97,15 +97,16 @@ class Ensemble:
             publish.constants(self._entries, out)
         if not len(own.rows):
             return out
-        given = (*self._arrays(now), self._entries, own.episodes, self._tails, now, horizon, out)
+        given = (*self._arrays(now), self._entries, own.episodes, self._tails, now)
         if horizon <= 1:
-            publish.next_step(*given)
+            publish.next_step(*given, horizon, out)
             return out
         starts = self._starts
         if starts is None:
             starts = storage.aligned(len(own.table) * publish.START_ROWS, LANES)
-        offset = self._clock.utc_offset(now + horizon)
-        publish.further(*given, own.weights, offset, starts, starts is self._starts)
+        horizons, offsets = np.array([horizon]), np.array([self._clock.utc_offset(now + horizon)])
+        begun = starts is self._starts
+        publish.further(*given, horizons, out[None], own.weights, offsets, starts, begun)
         if own.table.shape[2] == LANES:  # for fewer series, it is not worth the memory
             self._starts = starts
         return out
@@ -121,15 +122,13 @@ class Ensemble:
             given = *self._some_arrays(now, blocks), entries, episodes, tails, now
             weights, own_starts = own.weights[blocks], starts[blocks.start * per_block :]
             out = np.empty((len(horizons), UPPER + 1, len(entries)))
-            ready = bool(begun[blocks].all())
-            for horizon, made in zip(horizons.tolist(), out, strict=True):
-                if horizon == 1:
-                    publish.next_step(*given, horizon, made)
-                    continue
-                offset = self._clock.utc_offset(now + horizon)
-                publish.further(*given, horizon, made, weights, offset, own_starts, ready)
-                ready = True
-            begun[blocks] |= ready
+            near = int(horizons[0] == 1)
+            if near:
+                publish.next_step(*given, 1, out[0])
+            if len(far := horizons[near:]):
+                offsets = np.array([self._clock.utc_offset(now + ahead) for ahead in far.tolist()])
+                ready, begun[blocks] = bool(begun[blocks].all()), True
+                publish.further(*given, far, out[near:], weights, offsets, own_starts, ready)
             return out
 
         def peaks(blocks: slice, short: int) -> Floats:
@@ -199,10 +198,8 @@ class Ensemble:
         if not len(lanes):
             return
         calendar = [float(period) for period in self._plan.seasons[0] if period]
-        found, before = (
-            cycles.find_periods(values[lanes], calendar),
-            series.extent.periods[:, lanes],
-        )
+        found = cycles.find_periods(values[lanes], calendar)
+        before = series.extent.periods[:, lanes]
         if np.array_equal(found.astype(np.float32), before):
             return
         series.extent.periods[:, lanes] = found

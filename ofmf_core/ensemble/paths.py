@@ -59,10 +59,11 @@ class Paths:
     def _runs(self, rows: Ints) -> list[tuple[slice, Ints, Ints]]:
         """Each run of blocks that hold these series, their places in `rows`, and their lanes."""
         lanes, runs = self._lanes[rows], []
-        blocks = np.unique(lanes[lanes >= 0] // LANES)
-        for run in np.split(blocks, np.flatnonzero(np.diff(blocks) > 1) + 1) if len(blocks) else ():
-            first, end = int(run[0]), int(run[-1]) + 1
-            places = np.flatnonzero((lanes >= first * LANES) & (lanes < end * LANES))
+        blocks = set((lanes[lanes >= 0] // LANES).tolist())
+        firsts = sorted(block for block in blocks if block - 1 not in blocks)
+        ends = sorted(block + 1 for block in blocks if block + 1 not in blocks)
+        for first, end in zip(firsts, ends, strict=True):
+            (places,) = ((lanes >= first * LANES) & (lanes < end * LANES)).nonzero()
             runs.append((slice(first, end), places, lanes[places] - first * LANES))
         return runs
 

@@ -74,24 +74,26 @@ def next_step(
 def further(
     plan: Floats, work: Floats, pool: Floats, related: Floats, table: Floats, codes: Any,
     frames: Floats, rows: Ints, clock_changes: Ints, entries: Any, episodes: Any, tails: Any,
-    now: int, horizon: int, out: Floats, weights: Any, utc_offset: int, starts: Floats, begun: bool,
+    now: int, horizons: Ints, outs: Floats, weights: Any, utc_offsets: Ints, starts: Floats,
+    begun: bool,
 ) -> None:  # fmt: skip
-    """`starts` has what all horizons have in common, and is filled in unless `begun`."""
+    """An output for each horizon. `starts` has what they share, and is filled in unless `begun`."""
     model = view(plan, work, pool, related, table, codes, frames, rows, clock_changes, now)
     past, result = model.work.past, Result(model.work.rest)
-    past.far_offset = utc_offset
     for index in range(model.table.blocks):
         series, start = open_block(model, index), Start(block(starts, index * START_ROWS))
         own_weights, calibration = pointer(weights, index), model.pool.calibration
         if not begun:
             forecast.begin(past, model.plan, series, own_weights, start)
-        result.value = forecast.forecast(
-            past, model.plan, series, own_weights, calibration, horizon, start, result.spread
-        )
-        result.offsets[MEAN] = result.spread.skew
-        for line in range(LOWER, len(out)):
-            result.offsets[line] = bands.quantile(result.spread, tails[line - LOWER].score)
-        _write(series, index * LANES, rows, entries, episodes, tails, now, horizon, result, out)
+        for k in range(len(horizons)):
+            horizon, out, past.far_offset = horizons[k], outs[k], utc_offsets[k]
+            result.value = forecast.forecast(
+                past, model.plan, series, own_weights, calibration, horizon, start, result.spread
+            )
+            result.offsets[MEAN] = result.spread.skew
+            for line in range(LOWER, len(out)):
+                result.offsets[line] = bands.quantile(result.spread, tails[line - LOWER].score)
+            _write(series, index * LANES, rows, entries, episodes, tails, now, horizon, result, out)
 
 
 @part

@@ -21,6 +21,7 @@ LEAST_HEIGHT, LEAST_PROMINENCE = 0.1, 0.2  # of a peak in the autocorrelation
 NEARLY = 0.9  # the shortest period whose peak has this share of the highest is taken
 BETTER = 0.85  # a multiple of a known period must leave at most this share as much unexplained
 TOLERANCE = 0.02  # periods within this share of one another are the same
+TINY_VARIANCE = np.float32(1e-30)
 
 
 @part
@@ -55,17 +56,29 @@ def find_periods(values: Singles, known: list[float]) -> Floats:
     lags = int(steps / LEAST_CYCLES) + 2
     size = fft.next_fast_len(steps + lags, real=True)
     spectrum = fft.rfft(values, size)
-    covariance = fft.irfft(spectrum * spectrum.conj(), size, overwrite_x=True)[:, : lags + 1]
-    of_changes = 2 * covariance[:, :-1] - covariance[:, 1:]
-    of_changes[:, 1:] -= covariance[:, :-2]
-    of_changes[:, 0] -= covariance[:, 1]
+    spectrum *= spectrum.conj()
+    alike = np.empty((2 * count, lags), np.float32)
+    _correlate(fft.irfft(spectrum, size, overwrite_x=True), alike)
     chance = float(-special.ndtri(FALSE_PERIODS / lags)) / math.sqrt(steps)
-
-    alike = np.concatenate([covariance[:, :-1], of_changes])
-    alike /= alike[:, :1] + np.float32(1e-30)
     periods = np.zeros((OWN_PERIODS, count))
     _choose(alike, chance, np.array(known, float), steps, periods)
     return periods
+
+
+@entry
+def _correlate(covariances: Singles, out: Singles) -> None:
+    """The autocorrelation of each row's values, and in the rows after those, of their changes."""
+    count = len(covariances)
+    for row in range(count):
+        covariance, of_values, of_changes = covariances[row], out[row], out[count + row]
+        variance = covariance[0] + TINY_VARIANCE
+        variance_of_changes = (covariance[0] - covariance[1]) * np.float32(2) + TINY_VARIANCE
+        of_values[0] = of_changes[0] = 1.0
+        for before in range(len(of_values) - 1):
+            at = covariance[before + 1]
+            of_values[before + 1] = at / variance
+            bend = (at - covariance[before + 2]) + (at - covariance[before])
+            of_changes[before + 1] = bend / variance_of_changes
 
 
 @entry

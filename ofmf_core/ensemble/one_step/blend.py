@@ -12,6 +12,7 @@ from ofmf_core.ensemble.components.recent import LAGS, Recent
 from ofmf_core.ensemble.model import Model, blend_of, regimes, slots_of
 from ofmf_core.ensemble.one_step import features, network, outlook, profile, vote
 from ofmf_core.ensemble.one_step.features import FEATURES, INPUT_LIMIT, Features
+from ofmf_core.ensemble.one_step.network import Group
 from ofmf_core.ensemble.state.layouts import REGIMES, NextExperts, Series
 from ofmf_core.ensemble.state.units import TINY
 from ofmf_core.numerics import regression
@@ -134,10 +135,10 @@ def learn(model: Model, series: Series, taken: Taken) -> None:
             regression.gather(lags, LAGS, lane, pick(x - recent.level, lane), sample)
             regression.add(model.pool.autoregression, LAGS, sample, pick(lag_importance, lane))
         taken.network += 1
-        network.learn(
-            model.pool.network, _bias(model), inputs, made.hidden, lane, pick(pull, lane),
-            model.series, sample,
-        )  # fmt: skip
+    network.learn(
+        model.pool.network, _bias(model), inputs, made.hidden, series.column.weight, pull,
+        model.series, Group(sample),
+    )  # fmt: skip
 
 
 @part

@@ -13,13 +13,14 @@ import numpy as np
 from ofmf_core.compiled import Floats, inlined, part
 from ofmf_core.engine import uniform
 from ofmf_core.ensemble.one_step.features import INPUTS
-from ofmf_core.numerics.lanes import LANES, Block, Lanes, ease, fma, spread, sqrt
+from ofmf_core.numerics.lanes import LANES, Block, Lanes, ease, fma, pick, spread, sqrt
 from ofmf_core.numerics.layout import Layout, Single
 
 OUTPUT = INPUTS  # the weights have a row for each input, and then one for the output
 ROWS = INPUTS + 1
 
 BATCH = 24
+GROUP = 4  # samples that share a pass over the gradient, whose stores cost more than its sums
 RATE, SETTLING, SETTLED = 0.005, 300, 30_000  # the rate falls tenfold over these updates
 MOMENTUM_RATE, POWER_RATE, DECAY = 0.1, 0.005, 0.02
 BIAS_RATE, BIAS_SERIES = 0.01, 50  # a larger panel moves the slots' biases no faster
@@ -33,6 +34,16 @@ class Network(Layout):
     gradient: Annotated[Block, ROWS]
     momentum: Annotated[Block, ROWS]
     power: Annotated[Block, ROWS]
+
+
+class Group(Layout):
+    """Samples on their way into the gradient."""
+
+    size: int
+    lanes: Annotated[Block, 1]  # this and the next have a number for each sample
+    pulls: Annotated[Block, 1]
+    active: Annotated[Block, GROUP]  # this and the next have a row for each, of the hidden units
+    backs: Annotated[Block, GROUP]
 
 
 @cache
@@ -59,23 +70,45 @@ def correct(network: Network, bias: Block, inputs: Block, hidden: Block) -> Lane
     return correction
 
 
-@inlined
+@part
 def learn(
-    network: Network, bias: Block, inputs: Block, hidden: Block, lane: int, pull: float,
-    series: int, work: Block,
+    network: Network, bias: Block, inputs: Block, hidden: Block, chosen: Lanes, pull: Lanes,
+    series: int, group: Group,
 ) -> None:  # fmt: skip
-    """Takes one series, whose correction should have been larger if `pull` is positive."""
-    for unit in range(LANES):
-        work[0, unit] = hidden[unit, lane]
-    active, gradient = work[0], network.gradient
-    back = (active > 0.0) * network.weights[OUTPUT] * pull
-    gradient[OUTPUT] = fma(active, pull, gradient[OUTPUT])
+    """Takes a block's chosen series. `pull` is positive where the correction was too small."""
+    group.size = 0
+    for lane in range(LANES):
+        if pick(chosen, lane):
+            for unit in range(LANES):
+                group.active[group.size, unit] = hidden[unit, lane]
+            group.lanes[0, group.size], group.pulls[0, group.size] = lane, pick(pull, lane)
+            group.size += 1
+        full = group.size == GROUP or network.batched + group.size >= BATCH
+        if full or (group.size and lane == LANES - 1):
+            _backpropagate(network, bias, inputs, BIAS_RATE * min(1.0, BIAS_SERIES / series), group)
+            network.batched += group.size
+            group.size = 0
+            if network.batched >= BATCH:
+                _adam(network)
+
+
+@inlined
+def _backpropagate(
+    network: Network, bias: Block, inputs: Block, bias_rate: float, group: Group
+) -> None:
+    gradient, backs, lanes = network.gradient, group.backs, group.lanes
+    for k in range(group.size):
+        active, pull = group.active[k], group.pulls[0, k]
+        backs[k] = (active > 0.0) * network.weights[OUTPUT] * pull
+        gradient[OUTPUT] = fma(active, pull, gradient[OUTPUT])
+        bias[0] = fma(backs[k], bias_rate, bias[0])
+    for k in range(group.size, GROUP):
+        backs[k], lanes[0, k] = 0.0, lanes[0, 0]
+    a, b, c, d = backs[0], backs[1], backs[2], backs[3]
+    of_a, of_b, of_c, of_d = int(lanes[0, 0]), int(lanes[0, 1]), int(lanes[0, 2]), int(lanes[0, 3])
     for i in range(INPUTS):
-        gradient[i] = fma(back, inputs[i, lane], gradient[i])
-    bias[0] = fma(back, BIAS_RATE * min(1.0, BIAS_SERIES / series), bias[0])
-    network.batched += 1
-    if network.batched >= BATCH:
-        _adam(network)
+        slope = fma(b, inputs[i, of_b], fma(a, inputs[i, of_a], gradient[i]))
+        gradient[i] = fma(d, inputs[i, of_d], fma(c, inputs[i, of_c], slope))
 
 
 @part
