@@ -1,6 +1,5 @@
 """The public model: the step grid, series that come and go, and state."""
 
-import json
 import math
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
@@ -31,11 +30,12 @@ from ofmf_core.engine import (
 from ofmf_core.ensemble.engine import Ensemble
 from ofmf_core.ensemble.state import migration
 from ofmf_core.grid import DAY, MILLISECOND, Grid, Start, milliseconds
+from ofmf_core.header import VERSION as VERSION
+from ofmf_core.header import Header, pack, settings_of, unpack
 from ofmf_core.paper.engine import Paper
 from ofmf_core.results import Crossing, Errors, Forecast, Nowcast
 from ofmf_core.spec import positive, probabilities, resolve, whole
 
-VERSION = 2
 MAX_BLANK = 200  # after this many blank steps in a row, only the seasons still move
 MAX_HORIZON = 1_000_000
 RETIRE_STEPS = 5000
@@ -283,8 +283,7 @@ class Forecaster:
             "layout": self._layout,
         }
         return {
-            "version": np.array([VERSION], np.int64),
-            "header": np.frombuffer(bytearray(json.dumps(header).encode()), np.uint8),
+            **pack(header),
             "ledger": self._engine.ledger.copy(),
             "totals": self._engine.totals.copy(),
             **self._engine.state(),
@@ -298,24 +297,13 @@ class Forecaster:
         Only `horizon`, `level`, `quantiles`, `retire_after` and `alarm_sensitivity` may change.
         A state of version 1 has no history, so it may be given any `history` too.
         """
-        unset = {"history"} if np.array_equal(state.get("version", ()), [1]) else set()
-        if fixed := changes.keys() - CHANGEABLE - unset:
+        first_version = np.array_equal(state.get("version", ()), [1])
+        if fixed := changes.keys() - CHANGEABLE - ({"history"} if first_version else set()):
             raise ValueError(f"{min(fixed)} cannot change in a model that has state")
         try:
-            if (version := state["version"].tolist()) not in ([1], [VERSION]):
-                raise ValueError(
-                    f"its version is {version}, and this release reads up to {VERSION}"
-                )
-            header = json.loads(state["header"].tobytes())
-            settings = header["shape"] | {name: header[name] for name in ("horizon", "level")}
-            months, settings["quantiles"] = settings.pop("months", 0), header.get("quantiles")
-            settings["step"] = f"{months}mo" if months else settings["step"] * MILLISECOND
-            settings["seasons"] = [period * MILLISECOND for period in settings["seasons"]]
-            settings["retire_after"] = header["retire_after"] * MILLISECOND
-            settings["alarm_sensitivity"] = header.get("alarm_sensitivity", 1.0)
-            model = cls(**settings | changes)
-            arrays = dict(state)
-            if version == [1] and model._spec.preset == "default":
+            header, arrays = unpack(state), dict(state)
+            model = cls(**settings_of(header) | changes)
+            if first_version and model._spec.preset == "default":
                 arrays = migration.from_format_1(arrays, model._spec, header["step"])
             model._load(header, arrays)
         except KeyError as error:
@@ -324,7 +312,7 @@ class Forecaster:
             raise ValueError(f"cannot load this state: {error}") from None
         return model
 
-    def _load(self, header: dict[str, Any], state: State) -> None:
+    def _load(self, header: Header, state: State) -> None:
         engine = self._engine
         self._name(header["series"])
         engine.resize(len(self.series))
@@ -343,10 +331,9 @@ class Forecaster:
     def _move_to(self, grid: Grid) -> None:
         """For a model that has seen no step."""
         state = self.state()
-        header = json.loads(state["header"].tobytes())
+        header = unpack(state)
         header["shape"] |= {"grid_start": grid.anchor, "timezone": grid.zone.key}
-        state["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
-        vars(self).update(vars(self.from_state(state)))
+        vars(self).update(vars(self.from_state(state | pack(header))))
 
     def _step_of(self, time: Time) -> int:
         step = self.grid.step_of(time := epoch_ms(time, self.grid.zone))
