@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ofmf_core.compiled import inlined, part
 from ofmf_core.numerics.lanes import LANES, Block, Lanes, fma, pick, spread, where
@@ -25,12 +26,18 @@ def _exchanges(size: int) -> Iterator[tuple[int, int]]:
         run *= 2
 
 
-_NETWORKS = [
-    [pair for pair in _exchanges(1 << (count - 1).bit_length()) if max(pair) < count]
-    for count in range(MAX_SORTED + 1)
-]
+def _networks() -> list[NDArray[np.uint8]]:
+    """By count of items: the exchanges for the next power of two, less those past the count."""
+    networks = [np.empty((0, 2), np.uint8)] * 2  # none or one is in order already
+    for power in range(1, MAX_SORTED.bit_length()):
+        pairs = np.array(list(_exchanges(2**power)), np.uint8)
+        networks += [pairs[pairs.max(axis=1) < n] for n in range(len(networks), 2**power + 1)]
+    return networks
+
+
+_NETWORKS = _networks()
 _STARTS = np.cumsum([0, *map(len, _NETWORKS)])
-_LOWS, _HIGHS = np.array([pair for pairs in _NETWORKS for pair in pairs], np.uint8).T.copy()
+_LOWS, _HIGHS = np.concatenate(_NETWORKS).T.copy()
 
 
 @inlined
