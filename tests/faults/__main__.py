@@ -1,12 +1,15 @@
 """Runs fault scenarios on real Kafka, and compares each with an undisturbed run."""
 
 import argparse
+import contextlib
 import fnmatch
 import math
+import os
 import shutil
 import signal
 import sys
 import tempfile
+import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -52,12 +55,17 @@ def main():
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     logs = Path(tempfile.mkdtemp(prefix="ofmf-faults-"))
     totals, failed = Counter(), 0
+    # With more brokers than the cores can carry, workers fall behind their feeders for good.
+    clusters = threading.Semaphore(os.cpu_count())
     with ThreadPoolExecutor(options.jobs) as pool, broker() as bootstrap, Launcher() as launcher:
 
         def run(name, protocol):
             count = math.ceil(options.scale * suite.SCENARIOS[name].count)
             directory = logs / f"{name}-{protocol}"
-            return suite.run(name, protocol, launcher, bootstrap, directory, options.seed, count)
+            with clusters if suite.SCENARIOS[name].nodes else contextlib.nullcontext():
+                return suite.run(
+                    name, protocol, launcher, bootstrap, directory, options.seed, count
+                )
 
         futures = [pool.submit(run, *chosen) for chosen in options.runs]
         row("scenario", "protocol", {column: column for column in COUNTS}, "verdict")

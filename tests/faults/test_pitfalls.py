@@ -4,7 +4,9 @@ import base64
 import json
 import random
 import subprocess
+import sys
 import time
+from contextlib import closing, contextmanager
 
 import msgpack
 from confluent_kafka import Consumer, Producer, TopicPartition
@@ -67,6 +69,67 @@ def test_a_static_member_that_is_fenced_twice_joins_again(launcher, bootstrap, t
             fleet.wait(lambda n=turn: worker.log.count("joining once more") == n, "it to find out")
             deployment.feeder.send(1)
             fleet.catch_up()
+        assert (+deployment.verdict()).keys() == {"compared"}
+
+
+DIES_WHILE_REVOKING = """
+import os, sys
+from confluent_kafka import Consumer
+
+bootstrap, group, topic = sys.argv[1:]
+consumer = Consumer({
+    "bootstrap.servers": bootstrap, "group.id": group, "group.instance.id": "pod-0",
+    "partition.assignment.strategy": "cooperative-sticky", "enable.auto.commit": False,
+    "heartbeat.interval.ms": 200, "session.timeout.ms": 300_000,
+})
+consumer.subscribe([topic], lambda *_: print(flush=True), lambda *_: os._exit(0))
+for _ in range(1200):
+    consumer.poll(0.1)
+"""
+
+
+@contextmanager
+def member_that_dies_while_revoking(bootstrap, fleet):
+    """It has every partition when the block begins, and is waited for when the block ends."""
+    fleet.stop()
+    command = [sys.executable, "-c", DIES_WHILE_REVOKING, bootstrap, fleet.group, fleet.topic]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as owner:
+        owner.stdout.readline()
+        yield
+
+
+def test_a_static_member_that_dies_in_a_rebalance_leaves_no_partition_unread(
+    launcher, bootstrap, tmp_path
+):
+    with Deployment(launcher, bootstrap, tmp_path) as deployment:
+        fleet = deployment.fleet
+        deployment.begin(1, static=True)
+        with member_that_dies_while_revoking(bootstrap, fleet):
+            joiner = fleet.start(1)
+        fleet.wait(lambda: joiner.events("assigned"), "the first round to end")
+        fleet.start(0)
+        deployment.feeder.send(5)
+        fleet.settle()
+        assert (+deployment.verdict()).keys() == {"compared"}
+
+
+def test_its_successor_finishes_the_rebalance_if_no_other_member_does(
+    launcher, bootstrap, tmp_path
+):
+    with Deployment(launcher, bootstrap, tmp_path) as deployment:
+        fleet, rounds = deployment.fleet, []
+        deployment.begin(1, static=True)
+        properties = {"bootstrap.servers": bootstrap, "group.id": fleet.group}
+        properties |= {"partition.assignment.strategy": "cooperative-sticky"}
+        with closing(Consumer(properties | {"enable.auto.commit": False})) as joiner:
+            with member_that_dies_while_revoking(bootstrap, fleet):
+                joiner.subscribe([fleet.topic], lambda _, given: rounds.append(given))
+                fleet.wait(lambda: joiner.poll(0) or rounds, "the first round to end")
+            successor = fleet.start(0)
+            fleet.wait(lambda: joiner.poll(0) or any(rounds), "the joiner to get a partition")
+        assert successor.events("partitions have no owner; starting a rebalance")
+        deployment.feeder.send(5)
+        fleet.settle()
         assert (+deployment.verdict()).keys() == {"compared"}
 
 

@@ -25,6 +25,7 @@ from worker.kafka.consumer.dispatcher import (
     T,
 )
 from worker.kafka.consumer.monitor import EndOffsets, TopicMonitor
+from worker.kafka.consumer.orphans import OrphanCheck
 from worker.kafka.consumer.pacing import Pacer
 from worker.kafka.consumer.session import Session
 from worker.kafka.transactions import Aborted, Stopped
@@ -76,6 +77,7 @@ class ConsumerLoop(Generic[T]):
         self._stats = session.stats
         self._transactions = session.transactions
         self._dispatcher = Dispatcher(session, self.owned)
+        self._orphan_check = OrphanCheck(session)
         self._make_task = make_task
         self._on_poll = on_poll
         self._before_drop = before_drop
@@ -111,6 +113,7 @@ class ConsumerLoop(Generic[T]):
         self._dispatcher.set_throttled(partition, throttled)
 
     def _join(self) -> None:
+        self._orphan_check.joining()
         self._session.consumer.subscribe([self._topic], self._assigned, self._revoked, self._lost)
         self._log.info("joining the group", group=self._session.group)
 
@@ -139,6 +142,10 @@ class ConsumerLoop(Generic[T]):
             self._transactions.open or not self._restorable()
         ):
             self._commit()
+        if orphans := self._orphan_check.orphans():
+            self._log.warning("partitions have no owner; starting a rebalance", partitions=orphans)
+            self._session.consumer.unsubscribe()
+            self._join()
 
     def _tasks(self) -> list[T]:
         return [owned.task for owned in self.owned.values() if owned.task is not None]
@@ -312,6 +319,7 @@ class ConsumerLoop(Generic[T]):
     def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         if self._closing(consumer):
             return
+        self._orphan_check.assigned()
         self._dispatcher.invalidate_positions()
         # An explicit offset spares a look-up of the group's. `seek` sets the true one.
         places = [TopicPartition(self._topic, p.partition, OFFSET_BEGINNING) for p in partitions]

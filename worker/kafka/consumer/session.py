@@ -58,7 +58,8 @@ class Session:
         if instance:
             fixed["group.instance.id"] = instance
         defaults: dict[str, Any] = {"topic.metadata.refresh.interval.ms": _METADATA_MS}
-        if given.get("group.protocol") != "consumer":  # there the brokers decide all of these
+        classic = given.get("group.protocol") != "consumer"
+        if classic:  # with the new protocol, the brokers decide all of these
             defaults |= {
                 "partition.assignment.strategy": "cooperative-sticky",
                 "session.timeout.ms": _STATIC_SESSION_MS if instance else _DYNAMIC_SESSION_MS,
@@ -67,6 +68,8 @@ class Session:
         self._eager = (
             given.get("partition.assignment.strategy", "cooperative-sticky") != "cooperative-sticky"
         )
+        self.static = bool(instance)
+        self.cooperative = classic and not self._eager  # partitions move in two rounds
         self.new_consumer = partial(clients.consumer, settings, defaults, fixed)
         self.consumer = self.new_consumer()
 
