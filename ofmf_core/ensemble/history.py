@@ -10,7 +10,7 @@ from typing import Annotated
 
 import numpy as np
 
-from ofmf_core.compiled import inlined, part
+from ofmf_core.compiled import part
 from ofmf_core.ensemble.state.plan import COARSE_SEGMENT, FINE_SEGMENT, Plan
 from ofmf_core.ensemble.state.units import Position
 from ofmf_core.numerics.lanes import (
@@ -116,7 +116,7 @@ def reach(past: Past) -> float:
     return float(max(past.fine.readable, (past.coarse.readable - 1) * past.stride))
 
 
-@inlined
+@part
 def value(past: Past, ago: int) -> Lanes:
     """Meaningful in the lanes where `ago` is less than the span."""
     if ago < past.fine.readable:
@@ -161,7 +161,7 @@ def observed(past: Past, ago: int) -> Lanes:
     return known * (1.0 - _last_bit(code))
 
 
-@inlined
+@part
 def weighed(past: Past, ago: int, filled_weight: float) -> tuple[Lanes, Lanes]:
     """`value`, and a weight: 1 where it was observed, and 0 before the series began."""
     known, ring = past.span > ago, past.fine
@@ -250,7 +250,7 @@ def _slot(ring: Ring, ago: int) -> int:
     return slot if slot >= 0 else slot + ring.slots
 
 
-@inlined
+@part
 def _decode(ring: Ring, slot: int) -> Lanes:
     frame = ring.first_frame + 2 * (slot >> ring.shift)
     code = load(ring.codes, ring.first + slot, ring.width)

@@ -1,6 +1,6 @@
 """From a series' own numbers to the model's, and keeping those near 1."""
 
-from ofmf_core.compiled import Ints, inlined, part
+from ofmf_core.compiled import Ints, part
 from ofmf_core.engine import LARGEST, clamp
 from ofmf_core.ensemble import change, history
 from ofmf_core.ensemble.change import ABSURD, CHANGED, IN_DOUBT, RELEASE, RESTART, WITHHOLD, Episode
@@ -18,7 +18,7 @@ FAR_OFF, OUTGROWN = 64.0, 1e3  # a level this many scales out, or a scale of thi
 NEW_COURSE_REVIEW = 8.0  # steps
 
 
-@inlined
+@part
 def admit(model: Model, series: Series, lane: int, entry: Entry, episode: Episode) -> None:
     """Passes the entry's newest value on to its lane."""
     own, x = one(series, lane), entry.given

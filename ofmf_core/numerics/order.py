@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ofmf_core.compiled import inlined, part
+from ofmf_core.compiled import part
 from ofmf_core.numerics.lanes import LANES, Block, Lanes, fma, pick, spread, where
 
 ABSENT = 1e30  # stands for a value that a lane lacks, and so sorts last
@@ -26,27 +25,22 @@ def _exchanges(size: int) -> Iterator[tuple[int, int]]:
         run *= 2
 
 
-def _networks() -> list[NDArray[np.uint8]]:
-    """By count of items: the exchanges for the next power of two, less those past the count."""
-    networks = [np.empty((0, 2), np.uint8)] * 2  # none or one is in order already
-    for power in range(1, MAX_SORTED.bit_length()):
-        pairs = np.array(list(_exchanges(2**power)), np.uint8)
-        networks += [pairs[pairs.max(axis=1) < n] for n in range(len(networks), 2**power + 1)]
-    return networks
-
-
-_NETWORKS = _networks()
+_NETWORKS = [list(_exchanges(2**power)) for power in range(MAX_SORTED.bit_length())]
 _STARTS = np.cumsum([0, *map(len, _NETWORKS)])
-_LOWS, _HIGHS = np.concatenate(_NETWORKS).T.copy()
+_LOWS, _HIGHS = np.array([pair for pairs in _NETWORKS for pair in pairs], np.uint8).T.copy()
 
 
-@inlined
+@part
 def sort(rows: Block, count: int) -> None:
-    """Sorts the first rows."""
-    for exchange in range(_STARTS[count], _STARTS[count + 1]):
+    """Sorts the first rows, by the exchanges for the next power of two that fall among them."""
+    power = 0
+    while 1 << power < count:
+        power += 1
+    for exchange in range(_STARTS[power], _STARTS[power + 1]):
         low, high = np.int64(_LOWS[exchange]), np.int64(_HIGHS[exchange])
-        a, b = rows[low], rows[high]
-        rows[low], rows[high] = min(a, b), max(a, b)
+        if high < count:
+            a, b = rows[low], rows[high]
+            rows[low], rows[high] = min(a, b), max(a, b)
 
 
 @part
@@ -59,7 +53,7 @@ def share_mean(rows: Block, count: int, present: Lanes, start: float, end: float
     return result / max(last - first, 1e-6)
 
 
-@inlined
+@part
 def middle_mean(rows: Block, count: int, present: Lanes) -> Lanes:
     """The mean of the middle 40%: nearly as robust as the median, and less noisy."""
     sort(rows, count)
